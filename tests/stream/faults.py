@@ -1,12 +1,14 @@
 """A seeded fault suite on real Kafka, with `scan` as the judge.
 
-The long form is `python -m tests.stream.faults --events 1000000 --kills 100`.
+The long form is `python -m tests.stream.faults`. A run that fails leaves its folder, with the
+broker's data and all logs.
 """
 
 import argparse
 import itertools
 import json
 import random
+import shutil
 import signal
 import subprocess
 import tempfile
@@ -14,11 +16,13 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from kafka.admin import ConfigResource
+
 from cgrwatch.stream import dead_letters, listings
 from cgrwatch.stream.kafka.broker import LocalBroker
 from tests.cluster import Rig
 from tests.needs import program
-from tests.stream import judge
+from tests.stream import audit, judge
 
 BAD = [
     b"{",
@@ -27,6 +31,16 @@ BAD = [
     b'{"procedure_id": "x", "hospital": "H0", "date": "2999-01-01"}',
 ]
 RATE = 1e-5
+EAGER = {"segment.bytes": str(1 << 20), "min.cleanable.dirty.ratio": "0.2"}
+"""So that Kafka compacts while the workers recover."""
+ROUND = [
+    "join_or_leave",
+    "freeze_worker",
+    "outlive_a_successor",
+    "freeze_broker",
+    "kill_broker",
+    "join_or_leave",
+]
 
 
 class Producers:
@@ -97,6 +111,8 @@ class Troubles:
 
     def cause(self, name):
         self.done[name] += 1
+        with (self.rig.folder / "troubles.log").open("a") as log:
+            print(time.strftime("%F %T"), name, *(each.url for each in self.running), file=log)
         getattr(self, name)()
 
     def await_a_victim(self):
@@ -131,6 +147,19 @@ class Troubles:
         """For longer than its session, so that it wakes without knowing that it was replaced."""
         self._freeze(self.chance.choice(self.running))
 
+    def outlive_a_successor(self):
+        """A frozen worker wakes when its successor has come and gone, and the group is empty."""
+        sleeper, *others = self.running
+        successors = others or [self._start()]
+        sleeper.signal(signal.SIGSTOP)
+        time.sleep(3)
+        self.rig.wait_until(lambda: all(worker.is_ready() for worker in successors))
+        time.sleep(self.chance.random())
+        for worker in successors:
+            worker.stop()
+        sleeper.signal(signal.SIGCONT)
+        self.running = [sleeper, *(self._start() for _ in others)]
+
     def freeze_broker(self):
         self._freeze(self.rig.broker.process)
 
@@ -144,7 +173,7 @@ class Troubles:
         self.rig.broker.start()
 
 
-def run(folder, seed, events, kills, in_order):
+def run(folder, seed, events, kills, rounds, in_order):
     """Returns figures. With the facts `in_order`, no alarm may ever be withdrawn."""
     chance, count = random.Random(seed), 8 if events < 100_000 else 48
     ratios, model = [1, 1, 1, 3] * (count // 4), judge.model(RATE)
@@ -153,10 +182,12 @@ def run(folder, seed, events, kills, in_order):
     limits = {"cgr": 9.0, "bk": 7.0}
     model.save(folder / "model.json")
     feed = judge.events(table) if in_order else judge.messy(judge.events(table), chance)
-    others = ["join_or_leave", "freeze_worker", "freeze_broker", "kill_broker", "join_or_leave"]
-    plan = ["kill_worker"] * kills + others * (1 + kills // 25)
+    plan = ["kill_worker"] * kills + ROUND * rounds
     chance.shuffle(plan)
-    with LocalBroker(folder / "kafka") as broker, Rig(broker, folder) as rig:
+    broker = LocalBroker(folder / "kafka", properties={"log.cleaner.backoff.ms": 500})
+    with broker, Rig(broker, folder) as rig:
+        compacted = [ConfigResource("topic", rig.prefix + t, EAGER) for t in ("state", "links")]
+        rig.kafka.admin.alter_configs(compacted)
         troubles = Troubles(rig, chance, {"model": folder / "model.json", "limit": "cgr=9,bk=7"})
         producers = Producers(rig, chance)
         for step, trouble in enumerate(plan):
@@ -173,6 +204,8 @@ def run(folder, seed, events, kills, in_order):
             troubles.cause(trouble)
         troubles.await_all()
         rig.settle()
+        lost_or_invented = audit.differences(rig.kafka, feed)
+        assert not lost_or_invented, "\n".join(lost_or_invented)
         history, standing = rig.alarms(history=True), rig.alarms()
         assert judge.assert_alarms(standing, table, model, limits)
         judge.assert_statuses(rig.statuses(), table, model, limits)
@@ -193,13 +226,16 @@ def run(folder, seed, events, kills, in_order):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--events", type=int, default=1_000_000)
+    parser.add_argument("--events", type=int, default=1_050_000)
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--rounds", type=int, default=5, help="of the other troubles")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--in-order", action="store_true", help="a backfill, not a messy feed")
-    began = time.monotonic()
-    with tempfile.TemporaryDirectory() as folder:
-        figures = run(Path(folder), **vars(parser.parse_args()))
+    options, began = vars(parser.parse_args()), time.monotonic()
+    folder = Path(tempfile.mkdtemp(prefix="cgrwatch-faults-"))
+    print(f"The logs and the broker's data are in {folder}.", flush=True)
+    figures = run(folder, **options)
+    shutil.rmtree(folder)
     print(json.dumps(figures | {"seconds": round(time.monotonic() - began)}, indent=1))
 
 

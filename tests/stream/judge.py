@@ -113,7 +113,9 @@ def assert_alarms(alarms, table, its_model, limits=LIMITS, **options):
     """Returns how many there are."""
     expected = registry.scan(table, its_model, limits, **options)
     streamed = {alarm.id: alarm for alarm in alarms}
-    assert sorted(streamed) == sorted(expected.id)
+    invented = [streamed[key] for key in streamed.keys() - set(expected.id)]
+    lost = expected[~expected.id.isin(streamed)].to_dict("records")
+    assert not invented and not lost, f"invented: {invented}\nlost: {lost}"
     for row in expected.itertuples():
         alarm = streamed[row.id]
         assert iso_day(alarm.date) == pytest.approx(row.date.timestamp() / 86_400, rel=0, abs=1e-10)

@@ -10,6 +10,6 @@ pytestmark = [pytest.mark.kafka, pytest.mark.filterwarnings("ignore::ResourceWar
 
 @pytest.mark.parametrize("in_order", [False, True], ids=["a messy feed", "a backfill"])
 def test_the_stream_equals_scan_under_every_fault(tmp_path, in_order):
-    figures = faults.run(tmp_path, seed=1, events=20_000, kills=3, in_order=in_order)
+    figures = faults.run(tmp_path, seed=1, events=20_000, kills=3, rounds=1, in_order=in_order)
     gc.collect()
     assert all(figures[way] for way in ("keyed", "keyless", "kcat", "transaction", "bad"))
