@@ -148,7 +148,7 @@ class Intake:
         if not known and self._links.unclaimed >= self._rules.max_waiting and self._caught_up():
             return self._waiting_refusal()
         self._tally.events[origin.topic, "duplicate" if (kind, fact) in known else "applied"] += 1
-        if (kind, fact) not in known:
+        if not self._links.knows(procedure_id, (kind, fact), origin):
             self.sends.append(self._links.report(procedure_id, (kind, fact), origin))
             self.to_link.append((procedure_id, None))
         return None

@@ -32,6 +32,8 @@ class Links:
     def __init__(self) -> None:
         self.outcomes: dict[str, dict[Report, Origin]] = {}
         self.claims: dict[str, set[str]] = {}
+        self._repeats: dict[tuple[str, Report], list[Origin]] = {}
+        """Where else a report was sent. The first that we saw need not be the one before a cut."""
 
     def read(self, key: bytes | None, value: bytes | None, place: str) -> str | None:
         """Take in a record of the topic. Returns the procedure id, if anything changed for it."""
@@ -54,6 +56,10 @@ class Links:
         value = orjson.dumps({"version": VERSION, "origin": tuple(origin)}) if origin else None
         return Send(LINKS, 0, orjson.dumps([procedure_id, kind, fact.rank, fact.date]), value)
 
+    def knows(self, procedure_id: str, report: Report, origin: Origin) -> bool:
+        """Whether this report has come from this partition before."""
+        return any(each[:2] == origin[:2] for each in self._origins(procedure_id, report))
+
     def claim(self, procedure_id: str, hospital: str, claimed: bool) -> Send:
         """Make or withdraw a claim."""
         self._claim(procedure_id, hospital, claimed)
@@ -65,8 +71,9 @@ class Links:
     ) -> Iterator[Report]:
         """The reports, from before `cut`, for a procedure that `hospital` holds."""
         if self.claims.get(procedure_id, set()) <= {hospital}:
-            for report, origin in self.outcomes[procedure_id].items():
-                if not cut or origin.offset < cut.get(origin[:2], 0):
+            for report in self.outcomes[procedure_id]:
+                origins = self._origins(procedure_id, report)
+                if not cut or any(each.offset < cut.get(each[:2], 0) for each in origins):
                     yield report
 
     def unlinked(self) -> Iterator[tuple[str, Report, set[str]]]:
@@ -82,16 +89,27 @@ class Links:
     def unclaimed(self) -> int:
         return len(self.outcomes) - len(self.claims)
 
+    def _origins(self, procedure_id: str, report: Report) -> Iterator[Origin]:
+        if first := self.outcomes.get(procedure_id, {}).get(report):
+            yield first
+            yield from self._repeats.get((procedure_id, report), ())
+
     def _report(self, procedure_id: str, report: Report, origin: Origin | None) -> bool:
-        reports = self.outcomes.setdefault(procedure_id, {})
-        changed = (report in reports) != (origin is not None)
         if origin is None:
-            reports.pop(report, None)
-        else:
-            reports.setdefault(report, origin)
+            return self._remove(procedure_id, report)
+        if self.knows(procedure_id, report, origin):
+            return False
+        if self.outcomes.setdefault(procedure_id, {}).setdefault(report, origin) is not origin:
+            self._repeats.setdefault((procedure_id, report), []).append(origin)
+        return True
+
+    def _remove(self, procedure_id: str, report: Report) -> bool:
+        self._repeats.pop((procedure_id, report), None)
+        reports = self.outcomes.get(procedure_id, {})
+        removed = reports.pop(report, None) is not None
         if not reports:
-            del self.outcomes[procedure_id]
-        return changed
+            self.outcomes.pop(procedure_id, None)
+        return removed
 
     def _claim(self, procedure_id: str, hospital: str, claimed: bool) -> bool:
         claims = self.claims.setdefault(procedure_id, set())

@@ -6,7 +6,7 @@ import pytest
 
 from cgrwatch.stream.topics import partition_of
 from tests.stream.memory import Memory, in_memory
-from tests.stream.plain import LIMITS, event, model
+from tests.stream.plain import LIMITS, date, event, model
 
 RIVAL = next(name for name in "BCDEF" if partition_of(name, 3) != partition_of("A", 3))
 
@@ -68,3 +68,24 @@ async def test_an_alarm_waits_for_a_rival_claim_that_another_worker_has_yet_to_m
         rival.deaf = False
         await memory.settle()
     assert memory.history() == []
+
+
+@in_memory
+async def test_a_repeat_from_after_the_cut_does_not_hide_the_report_from_before_it():
+    retraction, home = event(3, 1, None, retracted=True), partition_of("A", 3)
+    slow, quick = (home + 1) % 3, (home + 2) % 3
+    async with Memory(model(), LIMITS) as memory:
+        await memory.start(3)
+        memory.held = {("revisions", slow)}
+        memory.send("surgeries", [event(each, 0) for each in (1, 2, 3, 4)])
+        memory.send("revisions", retraction, partition=slow)
+        memory.send("revisions", [event(each, 1) for each in (1, 2, 3)])
+        await memory.until(lambda: memory.nodes[home].monitor.cut)
+        memory.send("revisions", event(4, 2))
+        await memory.until(lambda: memory.statuses()["A"].observed == 4)
+        memory.send("revisions", retraction, partition=quick)
+        await memory.until(lambda: memory.statuses()["A"].observed == 3)
+        await memory.idle()
+        memory.held = set()
+        await memory.settle()
+    assert [(alarm.status, alarm.date) for alarm in memory.history()] == [("raised", date(2))]
