@@ -11,7 +11,13 @@ from collections.abc import Coroutine, Mapping
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+from aiokafka.errors import (
+    IllegalGenerationError,
+    KafkaError,
+    RebalanceInProgressError,
+    UnknownMemberIdError,
+)
+from aiokafka.structs import OffsetAndMetadata
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 
@@ -23,6 +29,7 @@ Result = TypeVar("Result")
 _FETCH_WAIT_MS = 100
 _RECORDS_A_FETCH = 2000
 _SECONDS_FOR_A_FETCH = 5
+_REBALANCED = IllegalGenerationError, RebalanceInProgressError, UnknownMemberIdError
 
 
 class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
@@ -86,18 +93,23 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         return assignment if assignment and assignment.active else None
 
     async def commit_progress(self, progress: Mapping[Place, tuple[int, str]]) -> bool:
-        prefix = self.app.prefix
-        offsets = {TopicPartition(prefix + t, p): each for (t, p), each in progress.items()}
-        consumer = self._ensure_consumer()
+        """One attempt. aiokafka's own retries would go on after we have left the group."""
+        offsets = {
+            TopicPartition(self.app.prefix + topic, partition): OffsetAndMetadata(*each)
+            for (topic, partition), each in progress.items()
+        }
+        coordinator = self._ensure_consumer()._coordinator
+        await coordinator.ensure_coordinator_known()
         # Once we are out of the group, Kafka would take a commit as a lone consumer's, unfenced.
-        if consumer._coordinator.generation != self.app.consumer_generation_id:
+        if coordinator.generation != self.app.consumer_generation_id:
+            return False
+        assignment = self._ensure_consumer()._subscription.subscription.assignment
+        if assignment is None or not offsets.keys() <= assignment.tps:
             return False
         try:
-            await consumer.commit(offsets)
-        except (CommitFailedError, IllegalStateError):
-            return False
+            await coordinator._do_commit_offsets(assignment, offsets)
         except KafkaError as error:
-            if not error.retriable:
+            if not (error.retriable or isinstance(error, _REBALANCED)):
                 raise
             return False
         return True

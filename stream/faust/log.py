@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError, KafkaTimeoutError
+from aiokafka.errors import CoordinatorLoadInProgressError, KafkaError, KafkaTimeoutError
 from faust.exceptions import ProducerSendError
 
-from cgrwatch.stream.topics import BROADCAST, Batch, Place, Send
+from cgrwatch.stream.topics import BROADCAST, INPUTS, Batch, Place, Send
 
 Result = TypeVar("Result")
 
@@ -58,8 +58,16 @@ class KafkaLog:
         return {place: offsets[partition] for partition, place in asked.items()}
 
     async def committed(self) -> dict[Place, tuple[int, str]]:
-        group = self._app.conf.id
-        found = await _patiently(lambda: self._admin.list_consumer_group_offsets(group))
+        group, count = self._app.conf.id, self._app.conf.topic_partitions
+        asked = [self._partition((topic, each)) for topic in INPUTS for each in range(count)]
+
+        async def request() -> Any:
+            found = await self._admin.list_consumer_group_offsets(group, partitions=asked)
+            if not found:  # aiokafka drops the error of a coordinator that is still loading
+                raise CoordinatorLoadInProgressError
+            return found
+
+        found = await _patiently(request)
         return {
             (partition.topic.removeprefix(self._prefix), partition.partition): (offset, note or "")
             for partition, (offset, note) in found.items()

@@ -96,14 +96,14 @@ class Cluster:
         group = self.prefix + GROUP
         try:
             found = self.admin.list_group_offsets(group)[group]
+            ends = self.ends([*self.places(*INPUTS), (LINKS, 0), (MODELS, 0)])
         except KafkaError as error:
-            if error.retriable:  # the group's coordinator is still starting
+            if error.retriable:  # the broker is still starting
                 return False
             raise
         committed = {self._place(partition): each for partition, each in found.items()}
-        ends = self.ends([*self.places(*INPUTS), (LINKS, 0), (MODELS, 0)])
         done = CommitNote(links=ends.pop((LINKS, 0)), models=ends.pop((MODELS, 0)), settled=True)
-        return all(
+        return {topic for topic, _ in ends} == set(INPUTS) and all(
             place in committed
             and committed[place].offset >= end
             and CommitNote.of(committed[place].metadata) == done

@@ -53,6 +53,8 @@ class Shard:
             else:
                 self._entries[record.key or b""] = record.value
         self.positions[STATE] = batch.end
+        # A former owner may still write, and compaction then removes the page that it replaced.
+        self.highwaters[STATE] = max(self.highwaters[STATE], batch.highwater)
         self._finish_restoring()
 
     def _finish_restoring(self) -> None:
