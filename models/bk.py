@@ -43,8 +43,8 @@ def bk_path(chart: Chart, cohorts: Cohorts, times: Floats, run: Run, before: boo
     def points(at: Floats, left: bool) -> Points:
         return scored(asked if at is times else cohorts.totals(at), left)
 
-    asked = cohorts.totals(times)
-    changes = scored(cohorts.at_failures(asked), left=chart.direction == "upper")
+    asked, at_failures = cohorts.with_failures(times)
+    changes = scored(at_failures, left=chart.direction == "upper")
     beginning = cohorts.entry[0] if len(cohorts.entry) else 0.0
     return cusum_path(chart, points, changes, beginning, times, run, before)
 
@@ -63,22 +63,36 @@ def cusum_path(
     `points(times, left)` reads a process that stands at zero before its `beginning`.
     """
     now = points(times, before)
-    earliest = chart.earliest_change(times)
-    restarted = (run.start >= earliest) & (run.start > -math.inf)
+    earliest = chart.earliest_change(times, before)
     origin = Points(np.maximum(earliest, beginning), *np.zeros((3, len(times))))
     if chart.lookback < math.inf:
         origin = points(origin.time, True)
     if run.start > -math.inf:
         restart = points(np.array([run.start]), False)
-        origin = Points._make(map(partial(np.where, restarted), restart, origin))
-    in_run = changes.time.searchsorted(run.start, side="right")
-    oldest = np.maximum(changes.time.searchsorted(earliest), in_run)
-    stop = changes.time.searchsorted(times, side="left" if before else "right")
+        origin = Points._make(map(partial(np.where, run.start >= earliest), restart, origin))
+    oldest, stop = _allowed(changes.time, times, earliest, float(run.start), before)
     if chart.kind == "glr":
         slides = chart.lookback < math.inf
         return Path(times, *_glr(now, changes, origin, oldest, stop, chart.cap, slides))
-    head_start = np.where(run.start >= earliest, float(run.head_start), 0.0)
+    head_start = (run.start >= earliest) * float(run.head_start)
     return Path(times, *_cusum(now, changes, origin, oldest, stop, head_start, chart.theta))
+
+
+@kernel
+def _allowed(
+    changes: Floats, times: Floats, earliest: Floats, run_start: float, before: bool
+) -> tuple[Ints, Ints]:
+    """For each time, the slice of the `changes` that lie in its run and its look-back."""
+    oldest, stop = np.empty(len(times), np.int64), np.empty(len(times), np.int64)
+    low, high = np.searchsorted(changes, run_start, "right"), 0
+    for k in range(len(times)):
+        reached = np.nextafter(times[k], -np.inf) if before else times[k]
+        while low < len(changes) and changes[low] < earliest[k]:
+            low += 1
+        while high < len(changes) and changes[high] <= reached:
+            high += 1
+        oldest[k], stop[k] = low, high
+    return oldest, stop
 
 
 @inlined

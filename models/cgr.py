@@ -11,14 +11,16 @@ import numpy as np
 
 from cgrwatch.models.baselines import Curve, hazard_until
 from cgrwatch.models.chart import Chart, Path, Run
-from cgrwatch.models.cohorts import ENDED, EXIT, FAILED, FOLLOWED, Cohorts
+from cgrwatch.models.cohorts import Cohorts
+from cgrwatch.models.exposure import ENDED, EXIT, FAILED, FOLLOWED
 from cgrwatch.models.kernel import Floats, Ints, tight
 from cgrwatch.models.likelihood import best_log_ratio, best_theta, may_beat
 
 
 def cgr_path(chart: Chart, cohorts: Cohorts, times: Floats, run: Run, before: bool) -> Path:
     """CGR or CGI at rising `times`."""
-    oldest = cohorts.entry.searchsorted(np.maximum(chart.earliest_change(times), run.start))
+    earliest = np.maximum(chart.earliest_change(times, before), run.start)
+    oldest = cohorts.entry.searchsorted(earliest)
     reached = np.nextafter(times, -np.inf) if before else times
     path, row = np.zeros((5, len(times))), cohorts.first[:-1].copy()
     state = np.zeros((len(row), 4))

@@ -77,9 +77,10 @@ class Chart:
     def followed_for(self) -> float:
         return min(self.window, self.lookback)
 
-    def earliest_change(self, times: Floats) -> Floats:
-        """The first change point that the look-back allows at each time."""
-        return np.floor(times) - float(np.ceil(self.lookback))
+    def earliest_change(self, times: Floats, before: bool = False) -> Floats:
+        """The first change point that the look-back allows at each time, or just `before` it."""
+        midnights = np.ceil(times) - 1 if before else np.floor(times)
+        return midnights - float(np.ceil(self.lookback))
 
 
 class Run(NamedTuple):

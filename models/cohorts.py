@@ -13,14 +13,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cgrwatch.models.baselines import Baseline, Curve, hazard_until
+from cgrwatch.models.exposure import ENDED, EXIT, FAILED, FOLLOWED, totals_at
 from cgrwatch.models.kernel import Floats, Ints, kernel, tight
 from cgrwatch.models.procedures import MICROSECOND, Procedures
-
-# The columns of `Cohorts.rows`. Within a cohort the rows are in order of exit.
-EXIT = 0
-FOLLOWED = 1  # the risk of this row and the later ones
-ENDED = 2  # the final exposure of this row and the earlier ones
-FAILED = 3  # the failures among this row and the earlier ones
 
 
 class Totals(NamedTuple):
@@ -31,13 +26,6 @@ class Totals(NamedTuple):
     expected: Floats
     observed_before: Floats
     expected_before: Floats
-
-    def only(self, times: Floats) -> "Totals | None":
-        """The rows at these rising times, if it has them all."""
-        rows = self.time.searchsorted(times)
-        if rows[-1] == len(self.time) or (self.time[rows] != times).any():
-            return None
-        return Totals._make(column[rows] for column in self)
 
 
 @dataclass(eq=False)
@@ -51,13 +39,18 @@ class Cohorts:
     rows: Floats
     failure_time: Floats  # of each failure, rising
     failure_entry: Floats
-    _known: Totals = field(default_factory=lambda: Totals(*np.empty((5, 0))))
+    _known: Floats = field(default_factory=lambda: np.empty((5, 0)))  # `Totals` at first failures
 
     @classmethod
     def of(cls, procedures: Procedures, baseline: Baseline, window: float = np.inf) -> Self:
         """Index `procedures`, censoring each at `window` days."""
         order = np.argsort(procedures.entry, kind="stable")
-        return cls(baseline, window, *_index(procedures, order, baseline.curve, float(window)))
+        entry, first, rows, failures = _index(procedures, order, baseline.curve, float(window))
+        exits = procedures.exit[failures]
+        rising = exits.argsort()
+        return cls(
+            baseline, window, entry, first, rows, exits[rising], procedures.entry[failures[rising]]
+        )
 
     def replace(self, entries: Floats, procedures: Procedures, since: float) -> Self:
         """Swap the cohorts at `entries` for `procedures`, which change nothing before `since`."""
@@ -70,42 +63,57 @@ class Cohorts:
         time = np.concatenate([self.failure_time[kept], fresh.failure_time])
         entry = np.concatenate([self.failure_entry[kept], fresh.failure_entry])
         order = np.argsort(time, kind="stable")
-        unchanged = self._known.time.searchsorted(since)
-        known = Totals._make(column[:unchanged] for column in self._known)
+        known = self._known[:, : self._known[0].searchsorted(since)].copy()
         return type(self)(self.baseline, self.window, *arrays, time[order], entry[order], known)
 
     def totals(self, times: Floats) -> Totals:
         """N and Λ at rising `times`."""
-        curve = self.baseline.curve
-        before, after = _exposure(self.entry, self.first, self.rows, curve, times)
-        failed_before, failed = _count(self.failure_time, times)
-        return Totals(times, failed, after, failed_before, before)
+        return Totals(*self._table(times))
 
-    def at_failures(self, at_hand: Totals | None = None) -> Totals:
-        """N and Λ at each time with a failure.
+    def with_failures(self, times: Floats) -> tuple[Totals, Totals]:
+        """N and Λ at `times`, and at each time with a failure.
 
-        What `replace` left valid is not computed again, nor what the totals `at_hand` hold.
+        What `replace` left valid is not computed again, nor what the first holds.
         """
-        known = self._known
-        done = int(known.observed[-1]) if len(known.time) else 0
+        asked, known = self._table(times), self._known
+        done = int(known[1, -1]) if known.size else 0
         if done < len(self.failure_time):
             missing = distinct(self.failure_time[done:])
-            rest = (at_hand and at_hand.only(missing)) or self.totals(missing)
-            self._known = Totals._make(map(np.concatenate, zip(known, rest, strict=True)))
-        return self._known
+            rest = _columns_at(asked, missing)
+            known = self._known = np.hstack([known, rest if rest.size else self._table(missing)])
+        return Totals(*asked), Totals(*known)
+
+    def _table(self, times: Floats) -> Floats:
+        arrays = self.entry, self.first, self.rows, self.failure_time
+        return totals_at(times, *arrays, self.baseline.curve)
 
 
+@kernel
 def distinct(rising: Floats) -> Floats:
     """`np.unique` for an array that is sorted already."""
-    new = np.ones(len(rising), dtype=bool)
-    np.not_equal(rising[1:], rising[:-1], out=new[1:])
-    return rising[new]
+    values, count = np.empty(len(rising)), 0
+    for i in range(len(rising)):
+        values[count] = rising[i]
+        count += i == 0 or rising[i] != rising[i - 1]
+    return values[:count]
+
+
+@kernel
+def _columns_at(table: Floats, times: Floats) -> Floats:
+    """The columns that begin with these rising times; or none, unless it has them all."""
+    found, k = np.empty((len(table), len(times))), 0
+    for j in range(table.shape[1]):
+        if k < len(times) and table[0, j] == times[k]:
+            for row in range(len(table)):
+                found[row, k] = table[row, j]
+            k += 1
+    return found if k == len(times) else np.empty((len(table), 0))
 
 
 @kernel
 def _index(
     procedures: Procedures, order: Ints, curve: Curve, window: float
-) -> tuple[Floats, Ints, Floats, Floats, Floats]:
+) -> tuple[Floats, Ints, Floats, Ints]:
     entry, duration, exit_, failed, risk, _ = procedures
     count = len(order)
     first = np.empty(count + 1, np.int64)
@@ -134,13 +142,11 @@ def _index(
         first[cohorts] = start
         cohorts, start = cohorts + 1, stop
     first[cohorts] = count
-    failures = failures[:failure_count]
-    failures = failures[np.argsort(exit_[failures])]
     entries = entry[order[first[:cohorts]]]
-    return entries, first[: cohorts + 1].copy(), rows, exit_[failures], entry[failures]
+    return entries, first[: cohorts + 1].copy(), rows, failures[:failure_count]
 
 
-@kernel
+@tight
 def _sort_by_exit(order: Ints, start: int, stop: int, exit_: Floats, risk: Floats) -> None:
     """Shell sort of order[start:stop]. Risk breaks ties, which fixes the order of every sum."""
     gap = 1
@@ -200,77 +206,3 @@ def _among(values: Floats, rising: Floats) -> np.ndarray:
         if rising[0] <= values[i] <= rising[-1]:
             found[i] = rising[np.searchsorted(rising, values[i])] == values[i]
     return found
-
-
-@kernel
-def _count(events: Floats, times: Floats) -> tuple[Floats, Floats]:
-    """How many of the rising `events` lie before, and up to, each of the rising `times`."""
-    before, after = np.empty(len(times)), np.empty(len(times))
-    passed = 0
-    for k in range(len(times)):
-        while passed < len(events) and events[passed] < times[k]:
-            passed += 1
-        reached = passed
-        while reached < len(events) and events[reached] == times[k]:
-            reached += 1
-        before[k], after[k] = passed, reached
-    return before, after
-
-
-@kernel
-def _exposure(
-    entry: Floats, first: Ints, rows: Floats, curve: Curve, times: Floats
-) -> tuple[Floats, Floats]:
-    """Λ(t−) and Λ(t). A cohort is visited only at the times between its entry and last exit."""
-    before, entering = np.zeros(len(times)), np.zeros(len(times))
-    finished, last_exit, count = np.empty(len(entry), np.int64), np.empty(len(entry)), 0
-    start = 0
-    for c in range(len(entry)):
-        while start < len(times) and times[start] < entry[c]:
-            start += 1
-        k = start
-        while k < len(times) and times[k] == entry[c]:
-            entering[k] = rows[first[c], FOLLOWED] * curve.heights[0]
-            k += 1
-        if _expose(before, times, k, entry[c], rows, first[c], first[c + 1], curve):
-            finished[count], last_exit[count] = c, rows[first[c + 1] - 1, EXIT]
-            count += 1
-    # Finished cohorts are added in the order of their last exit, whichever times are asked for.
-    order = np.argsort(last_exit[:count], kind="mergesort")
-    settled, passed = 0.0, 0
-    for k in range(len(times)):
-        while passed < count and last_exit[order[passed]] < times[k]:
-            settled += rows[first[finished[order[passed]] + 1] - 1, ENDED]
-            passed += 1
-        before[k] += settled
-    return before, before + entering
-
-
-@tight
-def _expose(
-    total: Floats,
-    times: Floats,
-    k: int,
-    entry: float,
-    rows: Floats,
-    row: int,
-    end: int,
-    curve: Curve,
-) -> bool:
-    """Add one cohort's exposure from times[k] on. Returns whether it ends before the last time."""
-    straight = len(curve.knots) == 1 and curve.shape == 1
-    height, ended = curve.heights[0], 0.0
-    while row < end and k < len(times):
-        until, followed = rows[row, EXIT], rows[row, FOLLOWED]
-        if times[k] <= until:
-            stop = len(times) if times[-1] <= until else np.searchsorted(times, until, "right")
-            # Unsigned indices need no wrapping, which lets the first loop use vector instructions.
-            if straight:
-                for j in range(np.uint64(k), np.uint64(stop)):
-                    total[j] += ended + followed * (height + curve.rate * (times[j] - entry))
-            else:
-                for j in range(np.uint64(k), np.uint64(stop)):
-                    total[j] += ended + followed * hazard_until(curve, times[j] - entry)
-            k = stop
-        ended, row = rows[row, ENDED], row + 1
-    return k < len(times)

@@ -11,8 +11,9 @@ from cgrwatch.models.bernoulli import Trials, bernoulli_path
 from cgrwatch.models.bk import bk_path
 from cgrwatch.models.cgr import cgr_path
 from cgrwatch.models.chart import Chart, Path, Run
-from cgrwatch.models.cohorts import EXIT, Cohorts, distinct
+from cgrwatch.models.cohorts import Cohorts, distinct
 from cgrwatch.models.errors import InputError
+from cgrwatch.models.exposure import EXIT
 from cgrwatch.models.kernel import Floats
 from cgrwatch.models.procedures import Procedures
 

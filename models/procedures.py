@@ -1,12 +1,13 @@
 """One hospital's procedures, as arrays."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cgrwatch.models.errors import InputError
-from cgrwatch.models.kernel import Bools, Floats, Ints
+from cgrwatch.models.kernel import Bools, Floats, Ints, tight
 
 MICROSECOND = 1 / 86_400e6
 """In days. Times are kept to this, so a failure this close to a window's end is inside it."""
@@ -33,18 +34,16 @@ class Procedures(NamedTuple):
     ) -> Self:
         """Check and gather the arrays. A single risk or probability stands for everyone's."""
         entries = np.array(entry, dtype=float, ndmin=1)
+        if entries.ndim > 1:
+            raise InputError(f"The entries must be one list, not an array of {entries.shape}.")
         durations = _one_each("duration", duration, entries)
         outcomes = _one_each("failed", failed, entries)
         risks = _one_each("risk", risk, entries)
         probabilities = _one_each("probability", probability, entries)
-        failures = outcomes == 1
-        _require(np.isfinite(entries), "entry must be finite")
-        _require(durations >= 0, "duration must be 0 or more")
-        _require(failures | (outcomes == 0), "failed must be true or false")
-        _require(~failures | (durations < np.inf), "failure needs a finite duration")
-        _require((risks > 0) & (risks < np.inf), "risk must be positive and finite")
-        _require(~((probabilities < 0) | (probabilities > 1)), "probability must be in [0, 1]")
-        return cls(entries, durations, entries + durations, failures, risks, probabilities)
+        rule, row = _first_fault(entries, durations, outcomes, risks, probabilities)
+        if row >= 0:
+            raise InputError(f"Procedure {row} (counting from 0): its {_RULES[rule]}.")
+        return cls(entries, durations, entries + durations, outcomes == 1, risks, probabilities)
 
     def take(self, rows: Ints | Bools) -> Self:
         """The procedures in these rows."""
@@ -60,6 +59,31 @@ def _one_each(name: str, values: ArrayLike, entries: Floats) -> Floats:
     return array
 
 
-def _require(sound: Bools, rule: str) -> None:
-    if not sound.all():
-        raise InputError(f"Procedure {int(np.argmin(sound))} (counting from 0): its {rule}.")
+_RULES = (
+    "entry must be finite",
+    "duration must be 0 or more",
+    "failed must be true or false",
+    "failure needs a finite duration",
+    "risk must be positive and finite",
+    "probability must be in [0, 1]",
+)
+
+
+@tight
+def _first_fault(
+    entry: Floats, duration: Floats, failed: Floats, risk: Floats, probability: Floats
+) -> tuple[int, int]:
+    """Which of the `_RULES` is broken first, and in which row; or -1."""
+    for row in range(len(entry)):
+        kept = (
+            math.isfinite(entry[row]),
+            duration[row] >= 0,
+            (failed[row] == 0) | (failed[row] == 1),
+            (failed[row] == 0) | (duration[row] < math.inf),
+            0 < risk[row] < math.inf,
+            not (probability[row] < 0 or probability[row] > 1),
+        )
+        for rule, is_kept in enumerate(kept):
+            if not is_kept:
+                return rule, row
+    return -1, -1

@@ -31,7 +31,9 @@ def counts(procedures, cumulative, window, time, before=False):
 def value(chart, procedures, cumulative, time, before=False, start=-math.inf, head_start=0.0):
     """`chart` at one time, in a run that began at `start`."""
     window = min(chart.window, chart.lookback)
-    earliest = math.floor(time) - np.ceil(chart.lookback)
+    earliest = math.floor(math.nextafter(time, -math.inf) if before else time) - np.ceil(
+        chart.lookback
+    )
     failures, exposure = counts(procedures, cumulative, window, time, before)
     if chart.kind == "oe":
         return failures.sum() - exposure.sum()

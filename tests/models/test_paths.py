@@ -15,6 +15,7 @@ from cgrwatch.models import (
     Weibull,
     chart_path,
 )
+from cgrwatch.models.baselines import TABULATED_DAYS
 from cgrwatch.models.chart import KINDS, Run
 from cgrwatch.models.cohorts import Cohorts
 from cgrwatch.models.crossing import first_crossing
@@ -143,10 +144,28 @@ def test_a_crossing_is_the_first_time_at_the_limit(kind, data, procedures, basel
     assert (np.abs(chart_path(chart, procedures, baseline, times).value) < limit).all()
 
 
+@pytest.mark.parametrize("kind", ["cgr", "cgi", "bk", "glr"])
+def test_a_lower_chart_may_cross_in_the_last_hours_before_the_look_back_moves_on(kind):
+    chart = Chart(kind, "lower", hazard_ratio=2, max_hazard_ratio=2, lookback=4)
+    procedures = Procedures.of([0, 2], [0.5, math.inf], [False, False], risk=[4, 1])
+    process = prepare(chart, procedures, Exponential(1))
+    # Half of the exposure, which is 2 + (t − 2) until day 5 leaves the first procedure out.
+    assert first_crossing(chart, process, limit=2.25, until=20).time == 4.5
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@given(st.data(), hospitals(), baselines)
+def test_a_left_limit_is_the_value_a_moment_earlier(kind, data, procedures, baseline):
+    chart, times = replace(data.draw(charts(kind)), max_hazard_ratio=6), np.arange(0, 30, 0.25)
+    left = chart_path(chart, procedures, baseline, times, before=True).value
+    earlier = chart_path(chart, procedures, baseline, times - 1e-12).value
+    np.testing.assert_allclose(left, earlier, rtol=0, atol=1e-9)
+
+
 @given(hospitals(), hospitals(), baselines, st.sampled_from([math.inf, 5]))
 def test_replacing_cohorts_equals_indexing_afresh(old, new, baseline, window):
     cohorts = Cohorts.of(old, baseline, window)
-    cohorts.at_failures()
+    cohorts.with_failures(np.empty(0))
     stale = np.append(new.entry, old.entry[0])
     kept = old.take(~np.isin(old.entry, stale))
     fresh = Cohorts.of(
@@ -154,7 +173,8 @@ def test_replacing_cohorts_equals_indexing_afresh(old, new, baseline, window):
     )
     replaced = cohorts.replace(stale, new, stale.min())
     np.testing.assert_array_equal(replaced.rows, fresh.rows)
-    np.testing.assert_allclose(replaced.at_failures(), fresh.at_failures(), rtol=0, atol=1e-12)
+    kept, afresh = (each.with_failures(np.empty(0))[1] for each in (replaced, fresh))
+    np.testing.assert_allclose(kept, afresh, rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize(
@@ -184,3 +204,12 @@ def test_a_baseline_agrees_with_its_inverse_and_its_slope(baseline, day):
     assert baseline.inverse(baseline.cumulative(day)) == pytest.approx(day)
     slope = (baseline.cumulative(day + 1e-7) - baseline.cumulative(day)) / 1e-7
     assert baseline.hazard(day + 5e-8) == pytest.approx(slope, rel=1e-4)
+
+
+@given(hospitals(), baselines, st.integers(-3, 30), st.booleans())
+def test_a_run_of_days_gives_the_bits_that_each_day_gives_alone(procedures, baseline, first, late):
+    cohorts = Cohorts.of(procedures, baseline)
+    days = np.arange(first, first + 24.0) + late * (TABULATED_DAYS - 20)
+    days = days[days % 5 != 0]
+    alone = np.hstack([cohorts.totals(days[k : k + 1]) for k in range(len(days))])
+    np.testing.assert_array_equal(cohorts.totals(days), alone)

@@ -1,0 +1,132 @@
+"""The kernels behind `Cohorts.totals`: a hospital's N and Λ at some times."""
+
+import numpy as np
+
+from cgrwatch.models.baselines import Curve, hazard_until
+from cgrwatch.models.kernel import Floats, Ints, kernel, tight
+
+# The columns of `Cohorts.rows`. Within a cohort the rows are in order of exit.
+EXIT = 0
+FOLLOWED = 1  # the risk of this row and the later ones
+ENDED = 2  # the final exposure of this row and the earlier ones
+FAILED = 3  # the failures among this row and the earlier ones
+
+_SPARSEST = 6
+"""Taking every day pays until there are about this many days for each one asked for."""
+
+
+@kernel
+def totals_at(
+    times: Floats, entry: Floats, first: Ints, rows: Floats, failure_time: Floats, curve: Curve
+) -> Floats:
+    """The rows t, N(t), Λ(t), N(t−) and Λ(t−). No bit of a column depends on the other times."""
+    table = np.empty((5, len(times)))
+    table[0] = times
+    _count(table[3], table[1], failure_time, times)
+    daily = _are_close_days(times) and not _is_straight(curve)
+    grid = np.arange(times[0], times[-1] + 1) if daily else times
+    before, entering = _exposure(entry, first, rows, curve, grid, daily)
+    for k in range(len(times)):
+        j = int(times[k] - times[0]) if daily else k
+        table[2, k], table[4, k] = before[j] + entering[j], before[j]
+    return table
+
+
+@tight
+def _are_close_days(times: Floats) -> bool:
+    for time in times:
+        if time != np.floor(time):
+            return False
+    return len(times) > 1 and times[-1] - times[0] < _SPARSEST * len(times)
+
+
+@tight
+def _is_straight(curve: Curve) -> bool:
+    return len(curve.knots) == 1 and curve.shape == 1
+
+
+@tight
+def _count(before: Floats, after: Floats, events: Floats, times: Floats) -> None:
+    """How many of the rising `events` lie before, and up to, each of the rising `times`."""
+    passed = 0
+    for k in range(len(times)):
+        while passed < len(events) and events[passed] < times[k]:
+            passed += 1
+        reached = passed
+        while reached < len(events) and events[reached] == times[k]:
+            reached += 1
+        before[k], after[k] = passed, reached
+
+
+@kernel
+def _exposure(
+    entry: Floats, first: Ints, rows: Floats, curve: Curve, times: Floats, daily: bool
+) -> tuple[Floats, Floats]:
+    """Λ(t−) and its jump at t. A cohort is visited only between its entry and its last exit."""
+    before, entering = np.zeros(len(times)), np.zeros(len(times))
+    finished, last_exit, count = np.empty(len(entry), np.int64), np.empty(len(entry)), 0
+    start = 0
+    for c in range(len(entry)):
+        while start < len(times) and times[start] < entry[c]:
+            start += 1
+        k = start
+        while k < len(times) and times[k] == entry[c]:
+            entering[k] = rows[first[c], FOLLOWED] * curve.heights[0]
+            k += 1
+        if _expose(before, times, k, entry[c], rows, first[c], first[c + 1], curve, daily):
+            finished[count], last_exit[count] = c, rows[first[c + 1] - 1, EXIT]
+            count += 1
+    # Finished cohorts are added in the order of their last exit, whichever times are asked for.
+    order = np.argsort(last_exit[:count], kind="mergesort")
+    settled, passed = 0.0, 0
+    for k in range(len(times)):
+        while passed < count and last_exit[order[passed]] < times[k]:
+            settled += rows[first[finished[order[passed]] + 1] - 1, ENDED]
+            passed += 1
+        before[k] += settled
+    return before, entering
+
+
+@tight
+def _expose(
+    total: Floats,
+    times: Floats,
+    k: int,
+    entry: float,
+    rows: Floats,
+    row: int,
+    end: int,
+    curve: Curve,
+    daily: bool,
+) -> bool:
+    """Add one cohort's exposure from times[k] on. Returns whether it ends before the last time.
+
+    `daily` says that the times are consecutive days, so that H is a slice of its table. Unsigned
+    indices need no wrapping, which lets that loop and the straight one use vector instructions.
+    """
+    tabulated = daily and entry == np.floor(entry) and times[-1] - entry < len(curve.daily)
+    height, ended = curve.heights[0], 0.0
+    while row < end and k < len(times):
+        until, followed = rows[row, EXIT], rows[row, FOLLOWED]
+        if times[k] <= until:
+            if times[-1] <= until:
+                stop = len(times)
+            else:
+                stop = (
+                    int(np.floor(until) - times[0]) + 1
+                    if daily
+                    else np.searchsorted(times, until, "right")
+                )
+            if tabulated:
+                start, age = np.uint64(k), np.uint64(times[k] - entry)
+                for j in range(np.uint64(stop - k)):
+                    total[start + j] += ended + followed * curve.daily[age + j]
+            elif _is_straight(curve):
+                for j in range(np.uint64(k), np.uint64(stop)):
+                    total[j] += ended + followed * (height + curve.rate * (times[j] - entry))
+            else:
+                for j in range(np.uint64(k), np.uint64(stop)):
+                    total[j] += ended + followed * hazard_until(curve, times[j] - entry)
+            k = stop
+        ended, row = rows[row, ENDED], row + 1
+    return k < len(times)
