@@ -52,8 +52,8 @@ def pack(covariates: list[bytes]) -> bytes:
     return zlib.compress(_SEPARATOR.join(covariates), 1)
 
 
-def unpack(packed: bytes) -> list[bytes]:
-    return zlib.decompress(packed).split(_SEPARATOR)
+def unpack(page: list[bytes] | bytes) -> list[bytes]:
+    return zlib.decompress(page).split(_SEPARATOR) if isinstance(page, bytes) else page
 
 
 class Facts:
@@ -177,9 +177,7 @@ class Facts:
         self.covariates += [_EMPTY_PAGE] * count
 
     def _open(self, page: int) -> list[bytes]:
-        covariates = self.covariates[page]
-        if isinstance(covariates, bytes):
-            covariates = self.covariates[page] = unpack(covariates)
+        covariates = self.covariates[page] = unpack(self.covariates[page])
         return covariates
 
 

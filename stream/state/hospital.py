@@ -57,7 +57,7 @@ class Hospital:
         """The changelog keys under which earlier workers stored each part."""
         self.rebuild = True
         self.changed: set[int] = set()
-        self._new_covariates: dict[int, bytes] = {}
+        self._unassessed: set[int] = set()  # the changed slots whose covariates may be new
         # While a cut is open: what would stand without the reports that came after it.
         self._before_cut: dict[tuple[int, int], Fact] = {}
         self._relinked: set[int] = set()
@@ -96,7 +96,7 @@ class Hospital:
         if not self.rebuild:
             self.changed.add(slot)
             if kind == SURGERY:
-                self._new_covariates[slot] = fact.covariates
+                self._unassessed.add(slot)
         return verdict
 
     def report_new(self, surgeries: NewSurgeries, timestamp: int) -> bool:
@@ -108,7 +108,7 @@ class Hospital:
         slots = facts.extend(surgeries, timestamp)
         if not self.rebuild:
             self.changed.update(slots)
-            self._new_covariates.update(zip(slots, surgeries.covariates, strict=True))
+            self._unassessed.update(slots)
         return True
 
     def restart(self, command: RestartCommand, timestamp: int) -> bool:
@@ -143,23 +143,22 @@ class Hospital:
         facts, rebuild = self.facts, self.rebuild
         masked = self._before_cut if cut else {}
         differing = {slot for slot, _ in masked} | (self._relinked if cut else set())
-        surgeries = {slot: fact for (slot, kind), fact in masked.items() if kind == SURGERY}
-        covariates = self._new_covariates | {s: fact.covariates for s, fact in surgeries.items()}
+        former = {slot: fact.covariates for (slot, kind), fact in masked.items() if kind == SURGERY}
         slots = np.arange(len(facts.ids)) if rebuild else _rising(self.changed | differing)
         rows = np.frombuffer(facts.rows, np.int64).reshape(-1, WIDTH)[slots]
         for (slot, kind), fact in masked.items():
             rows[slots.searchsorted(slot), [RANK + kind, DATE + kind]] = fact.rank, fact.date
         if links.outcomes:
             self._add_linked_outcomes(slots, rows, links, cut)
-        pages = [page[:] for page in facts.covariates] if rebuild else []
+        unassessed = slots if rebuild else _rising(self._unassessed)
+        pages = {number: facts.covariates[number][:] for number in _pages_of(unassessed)}
         # The charts are about to see the cut's view of these, so they must see them once more.
-        self.rebuild, self.changed = False, differing
-        self._new_covariates = {slot: facts.get(slot, SURGERY).covariates for slot in surgeries}
+        self.rebuild, self.changed, self._unassessed = False, differing, set(former)
         restarts = [
             (moment(command.at) / MICROSECONDS_A_DAY, command.head_start)
             for command in self.standing_restarts()
         ]
-        chunks = _in_chunks(pages, covariates)
+        chunks = _in_chunks(unassessed, pages, former)
         return Changes(rebuild, len(facts.ids), slots, rows, chunks, restarts, self.horizon)
 
     def _add_linked_outcomes(self, slots: Ints, rows: Ints, links: Links, cut: Cut | None) -> None:
@@ -176,14 +175,17 @@ def _rising(slots: set[int]) -> Ints:
     return np.sort(np.fromiter(slots, np.int64, len(slots)))
 
 
+def _pages_of(slots: Ints) -> set[int]:
+    return set((slots // PAGE).tolist())
+
+
 def _in_chunks(
-    pages: list[list[bytes] | bytes], by_slot: dict[int, bytes], together: int = 32
+    slots: Ints, pages: dict[int, list[bytes] | bytes], former: dict[int, bytes]
 ) -> Iterator[tuple[Ints, list[bytes]]]:
-    """Slots with their covariates, a few pages at a time to bound the memory."""
-    for first in range(0, len(pages), together):
-        texts: list[bytes] = []
-        for page in pages[first : first + together]:
-            texts += unpack(page) if isinstance(page, bytes) else page
-        yield first * PAGE + np.arange(len(texts)), texts
-    if by_slot:
-        yield np.fromiter(by_slot, np.int64, len(by_slot)), list(by_slot.values())
+    """Slots with their covariates, a few pages at a time to bound the memory; then the `former`."""
+    for start in range(0, len(slots), 16 * PAGE):
+        chunk = slots[start : start + 16 * PAGE]
+        texts = {number: unpack(pages[number]) for number in _pages_of(chunk)}
+        yield chunk, [texts[slot // PAGE][slot % PAGE] for slot in chunk.tolist()]
+    if former:
+        yield np.fromiter(former, np.int64, len(former)), list(former.values())
