@@ -74,7 +74,7 @@ def cusum_path(
     if chart.kind == "glr":
         slides = chart.lookback < math.inf
         return Path(times, *_glr(now, changes, origin, oldest, stop, chart.cap, slides))
-    head_start = (run.start >= earliest) * float(run.head_start)
+    head_start = np.where(run.start >= earliest, float(run.head_start), 0.0)
     return Path(times, *_cusum(now, changes, origin, oldest, stop, head_start, chart.theta))
 
 

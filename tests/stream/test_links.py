@@ -80,7 +80,7 @@ async def test_a_repeat_from_after_the_cut_does_not_hide_the_report_from_before_
         memory.send("surgeries", [event(each, 0) for each in (1, 2, 3, 4)])
         memory.send("revisions", retraction, partition=slow)
         memory.send("revisions", [event(each, 1) for each in (1, 2, 3)])
-        await memory.until(lambda: memory.nodes[home].monitor.cut)
+        await memory.until(lambda: memory.nodes[home].monitor.cut and memory.statuses())
         memory.send("revisions", event(4, 2))
         await memory.until(lambda: memory.statuses()["A"].observed == 4)
         memory.send("revisions", retraction, partition=quick)
