@@ -13,7 +13,7 @@ import time
 from collections.abc import Collection
 
 from cgrwatch.stream.cut import Cutter
-from cgrwatch.stream.evaluator import Clock, Evaluator
+from cgrwatch.stream.evaluator import REST, Clock, Evaluator
 from cgrwatch.stream.log import Log, Sender
 from cgrwatch.stream.state.decisions import Decisions
 from cgrwatch.stream.state.monitor import Monitor
@@ -22,6 +22,7 @@ from cgrwatch.stream.topics import PARTITIONED, STATE, Batch, Place
 
 SECONDS_BETWEEN_IDLE_COMMITS = 5
 SECONDS_UNTIL_OUT_OF_TOUCH = 30
+LONGEST_REST = 0.01
 
 
 class Worker:
@@ -144,11 +145,9 @@ class Worker:
     async def _save_and_commit(self) -> bool:
         monitor = self.monitor
         restored = [shard for shard in monitor.shards.values() if shard.stage is Stage.RESTORED]
-        for shard in monitor.shards.values():
-            if shard.stage is Stage.RUNNING:
-                monitor.outbox += shard.unsaved()
+        # Taken first: events go on while the pages are saved, and those may only be ahead of it.
         progress = monitor.progress(self._evaluator.under_way > 0)
-        await self._sender.flush()
+        await self._save()
         recent = time.monotonic() - self._committed_at < SECONDS_BETWEEN_IDLE_COMMITS
         if progress == self._committed and recent and not restored:
             return True
@@ -158,6 +157,16 @@ class Worker:
         for shard in restored:
             monitor.start(shard)
         return True
+
+    async def _save(self) -> None:
+        """A partition at a time, with rests, so that no status waits behind all the pages."""
+        for shard in list(self.monitor.shards.values()):
+            began = time.monotonic()
+            if shard.stage is Stage.RUNNING and (unsaved := list(shard.unsaved())):
+                self.monitor.outbox += unsaved
+                await self._sender.push()
+                await asyncio.sleep(min(REST * (time.monotonic() - began), LONGEST_REST))
+        await self._sender.flush()
 
     async def _keep_deciding(self) -> None:
         while True:

@@ -212,3 +212,20 @@ async def test_the_wall_clock_keeps_a_quiet_hospital_moving():
         memory.now += 2 * 86_400
         await memory.until(lambda: memory.statuses()["A"].present == date(days + 2))
     assert memory.statuses()["A"].expected == pytest.approx(RATE * (days + 2))
+
+
+@in_memory
+async def test_what_arrives_while_pages_are_being_saved_survives_a_crash():
+    procedures = itertools.count()
+    async with Memory(model(), LIMITS) as memory:
+        for _ in range(5):
+            await memory.start()
+            await memory.settle()
+            committed = dict(memory.offsets)
+            while memory.offsets == committed:
+                memory.send("surgeries", *(event(next(procedures), 0, name) for name in "ABCDEF"))
+                await memory.idle(1)
+            await memory.crash()
+        await memory.start()
+        await memory.settle()
+    assert sum(status.procedures for status in memory.statuses().values()) == next(procedures)
