@@ -62,8 +62,8 @@ class App(faust.App):  # type: ignore[misc]
         async def apply_batches(fetches: Any) -> None:
             async for batches in fetches:
                 try:
-                    for batch in batches:
-                        await self.worker.apply(batch)
+                    while batches:  # emptied, since Faust holds on to its last message
+                        await self.worker.apply(batches.pop(0))
                 except Exception as error:
                     await self.crash(error)
                     await asyncio.Future()  # take no other batch

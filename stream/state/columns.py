@@ -42,7 +42,7 @@ class Columns:
         self.failed: Bools = np.empty(0, bool)
         self.waiting = np.empty(0, np.int8)
         self.risk: Floats = np.empty(0)
-        self.probability: Floats = np.empty(0)
+        self.probability: Floats | None = np.empty(0) if model.logistic else None
         self.imputed: Bools = np.empty(0, bool)
 
     def update(self, changes: Changes) -> tuple[Ints, float]:
@@ -50,15 +50,17 @@ class Columns:
         self._grow(changes.size)
         slots = changes.slots
         was_entry, was_exit, was_failed = self.entry[slots], self.exit[slots], self.failed[slots]
-        was_risk, was_probability = self.risk[slots], self.probability[slots]
+        was_risk, was_probability = self.risk[slots], self._probabilities(slots)
         entry, exit_, failed, waits, self.latest[slots] = follow_ups(changes.rows)
         self.entry[slots], self.exit[slots], self.failed[slots] = entry, exit_, failed
         self.waiting[slots] = waits.sum(axis=1)
         for assessed, texts in changes.covariates:
             risks = self._model.risks(self._by_covariate(texts), len(texts))
-            self.risk[assessed], self.probability[assessed], self.imputed[assessed] = risks
+            self.risk[assessed], probability, self.imputed[assessed] = risks
+            if self.probability is not None:
+                self.probability[assessed] = probability
         moved = (entry != was_entry) | (self.risk[slots] != was_risk)
-        if self._model.logistic:
+        if self.probability is not None:
             moved |= self.probability[slots] != was_probability
         changed = moved | (exit_ != was_exit) | (failed != was_failed)
         first = np.where(moved, np.minimum(entry, was_entry), np.minimum(exit_, was_exit))
@@ -86,8 +88,11 @@ class Columns:
             np.where(ended, exit_ / MICROSECONDS_A_DAY, np.inf),
             self.failed[rows],
             self.risk[rows],
-            self.probability[rows],
+            self._probabilities(rows),
         )
+
+    def _probabilities(self, slots: Ints) -> Floats:
+        return np.full(len(slots), np.nan) if self.probability is None else self.probability[slots]
 
     def _grow(self, size: int) -> None:
         fills = {"entry": NEVER, "exit": NEVER, "latest": -NEVER}

@@ -154,9 +154,9 @@ class Facts:
         start, stop = number * PAGE, (number + 1) * PAGE
         self.ids[start:stop], self.rows[start * WIDTH : stop * WIDTH] = page.ids, page.rows
         self.covariates[number] = page.covariates
-        self.slots.update(zip(page.ids, _slot_numbers[start:stop], strict=True))  # type: ignore[arg-type]
-        if None in page.ids:
-            del self.slots[None]  # type: ignore[arg-type]
+        # No None, even for a moment: one key that is not text makes a dict thrice as large.
+        slots = zip(page.ids, _slot_numbers[start:stop], strict=True)
+        self.slots.update({each: slot for each, slot in slots if each is not None})
 
     def _merge(self, page: "Page") -> None:
         other = Facts()
