@@ -114,11 +114,27 @@ def _columns_at(table: Floats, times: Floats) -> Floats:
 def _index(
     procedures: Procedures, order: Ints, curve: Curve, window: float
 ) -> tuple[Floats, Ints, Floats, Ints]:
+    count = len(order)
+    first, failures = np.empty(count + 1, np.int64), np.empty(count, np.int64)
+    rows = np.empty((count, 4))
+    cohorts, failure_count = _fill(first, rows, failures, procedures, order, curve, window)
+    entries = procedures.entry[order[first[:cohorts]]]
+    return entries, first[: cohorts + 1].copy(), rows, failures[:failure_count]
+
+
+@tight
+def _fill(
+    first: Ints,
+    rows: Floats,
+    failures: Ints,
+    procedures: Procedures,
+    order: Ints,
+    curve: Curve,
+    window: float,
+) -> tuple[int, int]:
+    """Returns the numbers of cohorts and of failures."""
     entry, duration, exit_, failed, risk, _ = procedures
     count = len(order)
-    first = np.empty(count + 1, np.int64)
-    rows = np.empty((count, 4))
-    failures = np.empty(count, np.int64)
     cohorts = failure_count = start = 0
     while start < count:
         stop = start + 1
@@ -142,8 +158,7 @@ def _index(
         first[cohorts] = start
         cohorts, start = cohorts + 1, stop
     first[cohorts] = count
-    entries = entry[order[first[:cohorts]]]
-    return entries, first[: cohorts + 1].copy(), rows, failures[:failure_count]
+    return cohorts, failure_count
 
 
 @tight

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cgrwatch.models.baselines import Curve, hazard_until
-from cgrwatch.models.kernel import Floats, Ints, kernel, tight
+from cgrwatch.models.kernel import Floats, Ints, inlined, kernel, tight
 
 # The columns of `Cohorts.rows`. Within a cohort the rows are in order of exit.
 EXIT = 0
@@ -25,7 +25,9 @@ def totals_at(
     _count(table[3], table[1], failure_time, times)
     daily = _are_close_days(times) and not _is_straight(curve)
     grid = np.arange(times[0], times[-1] + 1) if daily else times
-    before, entering = _exposure(entry, first, rows, curve, grid, daily)
+    before, entering, finished = np.zeros(len(grid)), np.zeros(len(grid)), np.empty_like(first)
+    count = _expose_all(before, entering, finished, entry, first, rows, curve, grid, daily)
+    _settle(before, grid, rows, finished[:count])
     for k in range(len(times)):
         j = int(times[k] - times[0]) if daily else k
         table[2, k], table[4, k] = before[j] + entering[j], before[j]
@@ -58,14 +60,23 @@ def _count(before: Floats, after: Floats, events: Floats, times: Floats) -> None
         before[k], after[k] = passed, reached
 
 
-@kernel
-def _exposure(
-    entry: Floats, first: Ints, rows: Floats, curve: Curve, times: Floats, daily: bool
-) -> tuple[Floats, Floats]:
-    """Λ(t−) and its jump at t. A cohort is visited only between its entry and its last exit."""
-    before, entering = np.zeros(len(times)), np.zeros(len(times))
-    finished, last_exit, count = np.empty(len(entry), np.int64), np.empty(len(entry)), 0
-    start = 0
+@tight
+def _expose_all(
+    before: Floats,
+    entering: Floats,
+    finished: Ints,
+    entry: Floats,
+    first: Ints,
+    rows: Floats,
+    curve: Curve,
+    times: Floats,
+    daily: bool,
+) -> int:
+    """Add to Λ(t−) and to its jump at t each cohort between its entry and its last exit.
+
+    Notes the last row of the cohorts that are `finished` by the last time, and returns how many.
+    """
+    start = count = 0
     for c in range(len(entry)):
         while start < len(times) and times[start] < entry[c]:
             start += 1
@@ -74,20 +85,24 @@ def _exposure(
             entering[k] = rows[first[c], FOLLOWED] * curve.heights[0]
             k += 1
         if _expose(before, times, k, entry[c], rows, first[c], first[c + 1], curve, daily):
-            finished[count], last_exit[count] = c, rows[first[c + 1] - 1, EXIT]
+            finished[count] = first[c + 1] - 1
             count += 1
-    # Finished cohorts are added in the order of their last exit, whichever times are asked for.
-    order = np.argsort(last_exit[:count], kind="mergesort")
+    return count
+
+
+@kernel
+def _settle(total: Floats, times: Floats, rows: Floats, last_rows: Ints) -> None:
+    """Add the finished cohorts in the order of their last exit, whichever times are asked for."""
+    order = last_rows[np.argsort(rows[last_rows, EXIT], kind="mergesort")]
     settled, passed = 0.0, 0
     for k in range(len(times)):
-        while passed < count and last_exit[order[passed]] < times[k]:
-            settled += rows[first[finished[order[passed]] + 1] - 1, ENDED]
+        while passed < len(order) and rows[order[passed], EXIT] < times[k]:
+            settled += rows[order[passed], ENDED]
             passed += 1
-        before[k] += settled
-    return before, entering
+        total[k] += settled
 
 
-@tight
+@inlined
 def _expose(
     total: Floats,
     times: Floats,
@@ -122,8 +137,9 @@ def _expose(
                 for j in range(np.uint64(stop - k)):
                     total[start + j] += ended + followed * curve.daily[age + j]
             elif _is_straight(curve):
+                level, slope = ended + followed * height, followed * curve.rate
                 for j in range(np.uint64(k), np.uint64(stop)):
-                    total[j] += ended + followed * (height + curve.rate * (times[j] - entry))
+                    total[j] += level + slope * (times[j] - entry)
             else:
                 for j in range(np.uint64(k), np.uint64(stop)):
                     total[j] += ended + followed * hazard_until(curve, times[j] - entry)
