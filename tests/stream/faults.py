@@ -16,6 +16,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from kafka import IsolationLevel, TopicPartition
 from kafka.admin import ConfigResource
 
 from cgrwatch.stream import dead_letters, listings
@@ -169,8 +170,21 @@ class Troubles:
         process.signal(signal.SIGCONT)
 
     def kill_broker(self):
+        """Not while it writes a commit's markers: Kafka itself would lose that transaction."""
+        self.rig.wait_until(self._transactions_have_ended)
         self.rig.broker.process.kill()
         self.rig.broker.start()
+
+    def _transactions_have_ended(self):
+        rig = self.rig
+        places = rig.kafka.places(*audit.TOPICS)
+        latest = {TopicPartition(rig.prefix + topic, number): -1 for topic, number in places}
+        stable, written = (
+            {place: end.offset for place, end in found.items()}
+            for level in (IsolationLevel.READ_COMMITTED, IsolationLevel.READ_UNCOMMITTED)
+            for found in [rig.kafka.admin.list_partition_offsets(latest, level)]
+        )
+        return stable == written
 
 
 def run(folder, seed, events, kills, rounds, in_order):
