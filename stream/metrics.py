@@ -1,5 +1,6 @@
 """A worker's Prometheus metrics. They are read off its state when they are asked for."""
 
+import time
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import get_args
@@ -102,13 +103,18 @@ class _WorkerCollector(Collector):
     def _health(self) -> Iterator[Metric]:
         monitor, worker = self._monitor, self._worker
         lag = _gauge("consumer_lag", "Messages not yet applied.", "topic", "partition")
+        stall = _gauge(
+            "consumer_stall_seconds", "How long none of those could be read.", "topic", "partition"
+        )
         for partition, shard in monitor.shards.items():
             for topic in shard.positions:
-                lag.add_metric([monitor.rules.prefix + topic, str(partition)], shard.lag(topic))
+                labels = [monitor.rules.prefix + topic, str(partition)]
+                lag.add_metric(labels, shard.lag(topic))
+                stall.add_metric(labels, shard.stall(topic, time.time()))
         model = _gauge("model_info", "The model in use.", "model")
         if monitor.plan:
             model.add_metric([monitor.plan.model.id], 1)
-        yield from (lag, model)
+        yield from (lag, stall, model)
         yield CounterMetricFamily(
             "cgrwatch_rebalances", "Times that partitions were assigned.", monitor.tally.rebalances
         )

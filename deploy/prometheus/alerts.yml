@@ -110,6 +110,16 @@ groups:
           description: Over 1,000 messages wait, and their number has grown for 15 minutes.
           runbook: docs/runbook.md#laggrowing
 
+      # Kafka allows a transaction 15 minutes by default.
+      - alert: FeedBlocked
+        expr: max by (topic, partition) (cgrwatch_consumer_stall_seconds) > 1200
+        labels:
+          severity: critical
+        annotations:
+          summary: "Partition {{ $labels.partition }} of {{ $labels.topic }} cannot be read"
+          description: Messages have waited there for 20 minutes, and none could be read.
+          runbook: docs/runbook.md#feedblocked
+
       - alert: AlarmDecisionDelayed
         expr: max(cgrwatch_decision_wait_seconds) > 900
         labels:

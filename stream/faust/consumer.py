@@ -38,6 +38,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
     def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
         session_ms = int(1000 * self.app.conf.broker_session_timeout)
         self._delivered: dict[TopicPartition, int] = {}
+        self._highwaters: dict[TopicPartition, int] = {}
         self._assignment: object = None
         return AIOKafkaConsumer(
             **self.app.client_options,
@@ -58,7 +59,7 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         consumer, prefix = self._ensure_consumer(), self.app.prefix
         assignment = self._current_assignment()
         if assignment is not self._assignment:
-            self._assignment, self._delivered = assignment, {}
+            self._assignment, self._delivered, self._highwaters = assignment, {}, {}
         starts = {}
         for partition in assignment.tps if assignment else ():
             start = wanted.get((partition.topic.removeprefix(prefix), partition.partition))
@@ -78,13 +79,15 @@ class _Thread(driver.AIOKafkaConsumerThread):  # type: ignore[misc]
         batches = []
         for partition, start in starts.items():
             state, records = assignment.state_value(partition), fetched.get(partition, [])
-            # Aborted transactions move the position without giving records.
-            if state.has_valid_position and (records or state.position != start):
-                end = self._delivered[partition] = state.position
+            if not state.has_valid_position:
+                continue
+            # Without giving records, an aborted transaction moves the position, and an open one
+            # the highwater.
+            end, highwater = state.position, state.highwater or 0
+            if records or (end, highwater) != (start, self._highwaters.get(partition, 0)):
+                self._delivered[partition], self._highwaters[partition] = end, highwater
                 topic = partition.topic.removeprefix(prefix)
-                batches.append(
-                    Batch(topic, partition.partition, start, end, state.lso or 0, records)
-                )
+                batches.append(Batch(topic, partition.partition, start, end, highwater, records))
         return sorted(batches, key=lambda batch: PARTITIONED.index(batch.topic))
 
     def _current_assignment(self) -> Any:

@@ -113,7 +113,7 @@ class Monitor:
             return
         intake = Intake(shard, self.links, self.cut, self.rules, self.tally, now)
         intake.apply(batch)
-        shard.positions[batch.topic], shard.highwaters[batch.topic] = batch.end, batch.highwater
+        shard.advance(batch, now)
         self.tally.time(batch.records, now)
         self.outbox += intake.sends
         for topic, hospitals in intake.touched.items():

@@ -35,6 +35,7 @@ class Shard:
         self._writer = secrets.token_hex(4)
         self._beginnings: dict[str, int] = {}
         self._entries: dict[bytes, bytes] = {}
+        self._waiting_since: dict[str, float] = {}
 
     def locate(self, beginnings: Offsets, ends: Offsets, committed: Offsets) -> None:
         """Begin the recovery."""
@@ -80,6 +81,17 @@ class Shard:
         if self.stage is Stage.RESTORING:
             return {STATE: self.positions[STATE]}
         return self.positions if self.stage is Stage.RUNNING else {}
+
+    def advance(self, batch: Batch, now: float) -> None:
+        """Note that a batch was applied. It may be empty, and only say that more has been sent."""
+        topic = batch.topic
+        if batch.end > batch.start or not self.lag(topic) or topic not in self._waiting_since:
+            self._waiting_since[topic] = now
+        self.positions[topic], self.highwaters[topic] = batch.end, batch.highwater
+
+    def stall(self, topic: str, now: float) -> float:
+        """For how many seconds messages have waited without one of them being read."""
+        return now - self._waiting_since.get(topic, now) if self.lag(topic) else 0.0
 
     def lag(self, topic: str) -> int:
         return max(self.highwaters.get(topic, 0) - self.positions[topic], 0)

@@ -192,6 +192,12 @@ def test_a_worker_that_stays_unready_alerts(check):
     check(worker((20, 0), (5, 1)), {14: [], 15: ["WorkerNotReady"], 20: []})
 
 
+def test_a_partition_alerts_when_it_is_blocked_for_longer_than_a_transaction_may_last(check):
+    seconds = (5, 900), (5, 1300), (5, 0)
+    stall = series("cgrwatch_consumer_stall_seconds", *seconds, topic="t", partition="0")
+    check([*HEALTHY, stall], {4: [], 5: ["FeedBlocked"], 10: []})
+
+
 def test_an_alarm_that_is_held_back_alerts(check):
     wait = series("cgrwatch_decision_wait_seconds", (5, 800), (5, 1000), (5, 0))
     check([*HEALTHY, wait], {4: [], 5: ["AlarmDecisionDelayed"], 10: []})

@@ -112,6 +112,25 @@ def test_no_event_is_skipped_after_a_recovery_with_a_backlog(cluster, saved):
         assert worker.exit_status == 0
 
 
+def test_what_waits_behind_an_open_transaction_shows_as_lag_and_as_a_stall(cluster, saved):
+    def total(name):
+        return sum(sample.value for sample in metric(worker, f"cgrwatch_consumer_{name}"))
+
+    worker = cluster.worker(model=saved(plain.model()), limit="bk=2")
+    with cluster.kafka.producer(transactional_id=f"{cluster.prefix}open") as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(cluster.prefix + "revisions", json.dumps(event(9, 1)).encode(), b"A").get()
+        cluster.wait_until(lambda: total("stall_seconds") > 1)
+        plain.fail(cluster)
+        cluster.wait_until(lambda: total("lag") == 2)
+        assert total("stall_seconds") > 1
+        assert not cluster.alarms()
+        producer.abort_transaction()
+    cluster.settle()
+    assert (total("lag"), total("stall_seconds"), len(cluster.alarms())) == (0, 0, 1)
+
+
 def test_each_hospital_is_reported_by_one_worker_and_answered_for_by_any(cluster, saved):
     names = ['<b>St. Jan\'s "Ziekenhuis"</b>/é\n', *"ABCDEFG"]
     settings = {"model": saved(plain.model()), "limit": "bk=2"}

@@ -339,6 +339,42 @@ groups:
     title: LagGrowing
     uid: cgrwatch-laggrowing
   - annotations:
+      description: Messages have waited there for 20 minutes, and none could be read.
+      runbook: docs/runbook.md#feedblocked
+      summary: Partition {{ $labels.partition }} of {{ $labels.topic }} cannot be read
+    condition: B
+    data:
+    - datasourceUid: cgrwatch-prometheus
+      model:
+        datasource:
+          type: prometheus
+          uid: cgrwatch-prometheus
+        expr: max by (topic, partition) (cgrwatch_consumer_stall_seconds)
+        instant: true
+        range: false
+        refId: A
+      refId: A
+      relativeTimeRange:
+        from: 600
+        to: 0
+    - datasourceUid: __expr__
+      model:
+        expression: $A > 1200
+        refId: B
+        type: math
+      refId: B
+      relativeTimeRange:
+        from: 600
+        to: 0
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      notifier: $NOTIFIER
+      severity: critical
+    noDataState: OK
+    title: FeedBlocked
+    uid: cgrwatch-feedblocked
+  - annotations:
       description: A decision on an alarm has waited 15 minutes for a complete view of the feed.
       runbook: docs/runbook.md#alarmdecisiondelayed
       summary: An alarm is held back
