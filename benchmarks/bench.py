@@ -125,12 +125,6 @@ def assigned(worker: LocalWorker) -> float:
         time.sleep(0.01)
 
 
-def memory(pid: int) -> int:
-    """A process's own resident bytes. Those of its libraries come and go with the page cache."""
-    status = Path(f"/proc/{pid}/status").read_text()
-    return 1024 * int(status.partition("RssAnon:")[2].split()[0])
-
-
 def metric(worker: LocalWorker, name: str) -> float:
     families = text_string_to_metric_families(worker.get("/metrics").decode())
     return sum(s.value for family in families for s in family.samples if s.name == name)

@@ -13,7 +13,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from benchmarks import bench
+from benchmarks import bench, resident
 from benchmarks.timing import interleave, number, print_table, seconds, timed, times
 from cgrwatch.registry import Limits, Model
 from cgrwatch.registry.times import MICROSECONDS_A_DAY
@@ -94,9 +94,9 @@ def _stored(path: Path) -> Iterator[Message]:
 def _in_a_fresh_process(model: str, path: Path) -> tuple[float, float]:
     rehearse()
     state = State(Model.model_validate_json(model))
-    idle = bench.memory(os.getpid())
+    idle = resident.held(os.getpid())
     gc.set_threshold(100_000)  # as in the worker
-    return state.backfill(_stored(path)), bench.memory(os.getpid()) - idle
+    return state.backfill(_stored(path)), resident.held(os.getpid()) - idle
 
 
 def _size_rows() -> Iterator[list[str]]:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator
 
-from benchmarks import bench
+from benchmarks import bench, resident
 from benchmarks.pipeline import MILLION
 from benchmarks.timing import number, print_table
 from cgrwatch.stream.local import LocalWorker
@@ -15,7 +15,7 @@ def _rows(topics: bench.Topics) -> Iterator[list[str]]:
         bench.until(worker.is_ready)
         topics.settled()
         time.sleep(SECONDS_BETWEEN_TRIMS + 1)
-        return bench.memory(worker.pid)
+        return resident.held(worker.pid)
 
     worker = topics.worker()
     idle = at_rest(worker)

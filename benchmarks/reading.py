@@ -1,8 +1,6 @@
 """Reading a data file: time and memory against its size, and against `pandas.read_csv`."""
 
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,6 +11,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from benchmarks import resident
 from benchmarks.timing import number, print_table, seconds, times
 from cgrwatch.registry import read
 from cgrwatch.registry.writing import write_table
@@ -58,19 +57,11 @@ def _write(folder: Path, count: int) -> None:
         )
 
 
-def _peak_bytes() -> int:
-    if sys.platform == "darwin":
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    # On Linux `ru_maxrss` starts at the parent's peak, which hides a smaller one.
-    status = Path("/proc/self/status").read_text()
-    return 1024 * int(status.partition("VmHWM:")[2].split()[0])
-
-
 def _measure(reader: Callable[[Path], object], path: Path) -> tuple[float, int]:
     """Seconds, and the growth of the process's peak memory."""
-    before, start = _peak_bytes(), time.perf_counter()
+    before, start = resident.peak(), time.perf_counter()
     reader(path)
-    return time.perf_counter() - start, _peak_bytes() - before
+    return time.perf_counter() - start, resident.peak() - before
 
 
 def _apart(work: Callable[..., T], *arguments: object) -> T:

@@ -1,0 +1,24 @@
+"""How much memory a process holds, in bytes."""
+
+import os
+import resource
+import sys
+from pathlib import Path
+
+
+def held(pid: int) -> int:
+    """A process's own resident bytes. Those of its libraries come and go with the page cache."""
+    return _status(pid, "RssAnon")
+
+
+def peak() -> int:
+    """The most that this process has held."""
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux `ru_maxrss` starts at the parent's peak, which hides a smaller one.
+    return _status(os.getpid(), "VmHWM")
+
+
+def _status(pid: int, field: str) -> int:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return 1024 * int(status.partition(f"{field}:")[2].split()[0])
